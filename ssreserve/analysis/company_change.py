@@ -76,8 +76,9 @@ class CompanyRollForward(RollForward):
             paid = (rows["restated_latest"] - rows["opening_latest"]).where(
                 rows["is_alone"].eq(True), 0
             )
-            table["restatement"] += self._members(by) @ paid.to_numpy()
-            table["lines"] -= self._members(by) @ paid.to_numpy()
+            moved = self._members(by) @ paid.to_numpy()
+            table["restatement"] += moved
+            table["lines"] -= moved
         return table
 
     def _place_in_totals(self) -> None:

@@ -313,7 +313,7 @@ class RollForward(Result):
             The steps of `reserves`, each valued at the opening rates; the `unwind`, which is the
             interest earned at those; and the change of `rates`. Each row adds up to its `closing`.
         """
-        rows = self._discounted_rows(*self._required_bases())
+        rows = self._present_values
         table = pd.DataFrame(self._members(by) @ rows.to_numpy(), self._index(by), rows.columns)
         return table.join(self.reserves(by).filter(["status"]))
 
@@ -379,6 +379,10 @@ class RollForward(Result):
             for name, x in self._steps.items()
         )
         return pd.concat(rows)
+
+    @cached_property
+    def _present_values(self) -> pd.DataFrame:
+        return self._discounted_rows(*self._required_bases())
 
     @cached_property
     def _margins(self) -> list[pd.DataFrame]:

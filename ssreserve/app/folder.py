@@ -12,8 +12,8 @@ from pathlib import Path
 from ssreserve.display.numbers import plain
 from ssreserve.errors import bad_option, require_choice
 from ssreserve.io.writing import atomic_file
-from ssreserve.review.core import Review
-from ssreserve.review.paths import SUFFIX, all_files, is_review_file
+from ssreserve.review.core import Review, files_of
+from ssreserve.review.paths import SUFFIX, is_review_file
 from ssreserve.wording import Phrase
 
 _NAME = re.compile(r'[^./\\:*?"<>|][^/\\:*?"<>|]*')
@@ -59,8 +59,7 @@ class Folder:
 
     def keep_uploads(self, review: Review, target: Path) -> dict[str, str]:
         """Copy its dropped files beside the target, replacing nothing. Returns where each is."""
-        names = (x for one in (review, *review.lines.values()) for x in all_files(one.to_mapping()))
-        dropped = (x for x in dict.fromkeys(names) if Path(x) in self.uploads.values())
+        dropped = (x for x in files_of(review) if Path(x) in self.uploads.values())
         return {name: str(_kept(Path(name), target)) for name in dropped}
 
     def without_scratch(self, message: str) -> str:

@@ -26,7 +26,7 @@ from ssreserve.display.progress import Cancelled
 from ssreserve.errors import ReservingError, require_choice, unreadable
 from ssreserve.report.write import write_report
 from ssreserve.review import paths
-from ssreserve.review.core import Review
+from ssreserve.review.core import Review, files_of
 
 _STATIC = {"app.css": "text/css", "app.js": "text/javascript"}
 _FIRST_PAINT = 1.0  # seconds to wait, before the page is sent empty to show its progress
@@ -38,8 +38,7 @@ class Site:
     def __init__(self, folder: Folder, review: Review | None) -> None:
         self.bench, self.worker = Workbench(folder), Worker()
         if review is not None:
-            settings = (x.to_mapping() for x in (review, *review.lines.values()))
-            for name in (name for one in settings for name in paths.all_files(one)):
+            for name in files_of(review):
                 if not paths.is_file(name):
                     folder.close()
                     raise unreadable(

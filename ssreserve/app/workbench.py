@@ -20,7 +20,7 @@ from ssreserve.app.documents import (
 from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.folder import Folder, free_name
 from ssreserve.display.progress import Cancelled, progress_bar
-from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.io.locate.find_table import files_kept_open
 from ssreserve.review import paths
 from ssreserve.review.core import Review, is_reinsured, require_target
@@ -227,8 +227,7 @@ class Workbench:
                 code="review_of_earlier_valuation",
             )
         if not step.review.lines and not self.figures_of(step.review, step.review).lines:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The data are not read, so {target.name} is kept as it is.",
                 "Answer the question under Data, or choose another name.",
                 code="data_unread",

@@ -8,6 +8,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask, column_ratios, quotient, to_ultimate
 from ssreserve.errors import too_little_data
 from ssreserve.triangle.alignment import align
+from ssreserve.triangle.book import on_one_grid
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Line
 from ssreserve.triangle.measure import COUNTS
@@ -84,6 +85,5 @@ def last_rows(chosen: Mask) -> Ints:
 
 def _placed(triangle: Triangle, like: Triangle) -> Floats:
     alignment = align([like, triangle])
-    grid = np.full(alignment.timeline.instants.shape, np.nan)
-    grid[np.ix_(alignment.rows[1], alignment.columns[1])] = triangle.cumulative
+    _, grid = on_one_grid([like, triangle], alignment)
     return grid[np.ix_(alignment.rows[0], alignment.columns[0])]

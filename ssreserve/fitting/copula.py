@@ -1,6 +1,7 @@
 """The matrix of the copula that joins lines: fitted on outcomes, given, or from residuals."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from importlib.resources import files
 from itertools import combinations
 from typing import Any
@@ -94,10 +95,14 @@ def copula_matrix(
     return matrix, notes
 
 
+@cache
+def _fitted() -> dict[str, Any]:
+    return tomli.loads((files("ssreserve.fitting") / "dependence.toml").read_text("utf-8"))
+
+
 def usual_matrix(are_books: Sequence[bool]) -> Floats:
     """Each line has a part in one shock to the whole insurer. The calibration study fits it."""
-    fitted = tomli.loads((files("ssreserve.fitting") / "dependence.toml").read_text("utf-8"))
-    own = np.where(are_books, fitted["books"], fitted["triangles"])
+    own = np.where(are_books, _fitted()["books"], _fitted()["triangles"])
     return np.where(np.eye(own.size), 1.0, np.sqrt(np.outer(own, own)))
 
 

@@ -91,6 +91,10 @@ class MethodSpec:
         book = replace(self, notes=tuple(notes))._excluding(line)
         return alone[0].method.fit(book, *(x.method for x in alone[1:]))
 
+    def side_on(self, line: Line) -> Side:
+        """The side that it projects. A line that is no book has only the one."""
+        return self.side if self.side and line.is_book else "paid"
+
     def of_side(self, side: Side, book: Line) -> "MethodSpec":
         """For that side of a book, as a line by itself."""
         method, notes = self.methods[side], self.notes

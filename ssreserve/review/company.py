@@ -97,7 +97,7 @@ class CompanyReview(Review):
         if "lines" in settings:
             lines = CompanyReview(settings.pop("lines") or ())._lines
             groups = settings.pop("groups", self.get("groups"))
-            return self._with(lines, {"groups": groups}).change(**settings)
+            return self.with_lines(lines, groups=groups).change(**settings)
         own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
         others = {key: x for key, x in settings.items() if key not in own}
         return self.with_each(lambda line, given: line.change(**given), others, own)
@@ -136,13 +136,10 @@ class CompanyReview(Review):
         plain = {key: plain_value(key, settings[key]) for key in scoped}
         labels = {label for line in lines.values() for label in labels_in(line._settings)}
         require_scopes(layers_of(plain, SETTINGS), lines, labels)
-        return self._with(lines, own or {})
+        return self.with_lines(lines, **own or {})
 
     def with_lines(self, lines: Mapping[str, Review], /, **own: Any) -> "CompanyReview":
         """With these in place of all its lines, and with changes to its `own` settings."""
-        return self._with(lines, own)
-
-    def _with(self, lines: Mapping[str, Review], own: Mapping[str, Any]) -> "CompanyReview":
         review = copy(self)
         review._lines = dict(lines)
         review._settings = changed(self._settings, {**own, "lines": review._files()})
@@ -226,7 +223,7 @@ class CompanyReview(Review):
         return Names(tuple(self._lines), groups, total, basis_in(self._settings) == "gross")
 
     def _as_signed(self) -> "CompanyReview":
-        return self._with({name: line._as_signed() for name, line in self._lines.items()}, {})
+        return self.with_lines({name: line._as_signed() for name, line in self._lines.items()})
 
     def _total(self, forecasts: Mapping[str, Forecast]) -> PortfolioForecast:
         """Of its lines' forecasts, where those are already made."""
@@ -287,7 +284,7 @@ class CompanyReview(Review):
             require_target(lines[name], place, overwrite)
         for name, place in places.items():
             lines[name] = lines[name].save(place, overwrite=overwrite)
-        company = self._with(lines, {})
+        company = self.with_lines(lines)
         saved = Review.save(company, target, overwrite=overwrite)
         saved._lines = lines  # type: ignore[attr-defined]
         return saved

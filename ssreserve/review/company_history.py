@@ -69,7 +69,7 @@ def carried(
     added = {name: Review(**x) for name, x in new_lines(old, new).items()}
     text = "This line is new in the data, and nothing has been chosen for it."
     stale |= {f"line {name}": text for name in added}
-    review = company._with(company._lines | lines | added, {})
+    review = company.with_lines(company._lines | lines | added)
     review._settings = of_a_new_date(review._settings, stale, company._path)
     review._path, review._notes = None, ()
     return review

@@ -681,6 +681,12 @@ def with_notes(review: Review, *notes: Note) -> Review:
     return noted
 
 
+def files_of(review: Review) -> list[str]:
+    """Those that it names, and that a company's lines do."""
+    reviews = (review, *review.lines.values())
+    return list(dict.fromkeys(x for one in reviews for x in paths.all_files(one._settings)))
+
+
 def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Path:
     """Where the review may be saved. Call this before long work, so that a refusal comes early."""
     path = review.path if path is None else path
@@ -691,8 +697,7 @@ def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Pa
             "Save a review under a name that ends in .toml.",
             code="bad_file_type",
         )
-    own = (x for one in (review, *review.lines.values()) for x in paths.all_files(one._settings))
-    target = require_writable(path, list(own))
+    target = require_writable(path, files_of(review))
     if target.exists() and not overwrite and (target != review.path or review.changed_on_disk()):
         how = "has changed on disk since it was read" if target == review.path else "exists"
         raise bad_option(

@@ -35,6 +35,11 @@ def modelled(review: Review) -> Review:
     return review._modelled()
 
 
+def as_signed(review: Review) -> Review:
+    """Taken back to its own valuation, if its files may since have been given another."""
+    return review._as_signed()
+
+
 def net_review_of(review: Review) -> Review | None:
     """That of a line's net triangles, if they have their own and it can be opened."""
     return review._net_review()

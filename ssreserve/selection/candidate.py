@@ -81,7 +81,7 @@ class Candidate:
             fit = spec.fit(past)
             return [_from_side(fit, side) for side in SIDES]
         if hasattr(spec.method, "for_fewer_ages"):
-            side = spec.side if spec.side and today.is_book else "paid"
+            side = spec.side_on(today)
             alone: Any = spec.of_side(side, today)
             now = today.excluding(spec.exclusions, strictly=False).sides[side]
             method = alone.method.for_fewer_ages(now, past.sides[side])

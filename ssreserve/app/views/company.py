@@ -21,8 +21,8 @@ from ssreserve.reserves.base import drawn_blocks
 from ssreserve.reserves.portfolio import drawn_ranges
 from ssreserve.review.company import CompanyReview
 from ssreserve.review.core import Review, on_basis
-from ssreserve.review.paths import changed_files
-from ssreserve.review.queries import names_previous
+from ssreserve.review.queries import as_signed, names_previous
+from ssreserve.review.settings import basis_in
 from ssreserve.triangle.alignment import distinct_names
 
 
@@ -79,7 +79,7 @@ def diversification(figures: Figures, review: Review) -> Blocks:
 
 
 def _basis(review: Review) -> str:
-    return str(review.get("basis") or "gross")
+    return basis_in(review.to_mapping())
 
 
 def _opening(line: Review, as_run: Review) -> pd.DataFrame | None:
@@ -91,10 +91,7 @@ def _opening(line: Review, as_run: Review) -> pd.DataFrame | None:
 @lru_cache(1024)
 def _summary(path: str, basis: str, _state: str) -> pd.DataFrame | None:
     with suppress(ReservingError):  # the view of the change says why
-        earlier = on_basis(Review.load(path), basis)
-        if changed_files(earlier.to_mapping()):  # they have been given the new diagonal
-            earlier = earlier.change(as_of=earlier.get("as_of") or earlier.get("latest_diagonal"))
-        return earlier.forecast().summary()
+        return as_signed(on_basis(Review.load(path), basis)).forecast().summary()
     return None
 
 

@@ -56,7 +56,7 @@ def ladders_of(
 
 
 def fitted(label: str, spec: MethodSpec, line: Line, chosen_for: Collection[str] = ()) -> Ladder:
-    side = spec.side if spec.side and line.is_book else "paid"
+    side = spec.side_on(line)
     alone = spec.of_side(side, line)
     method: Any = alone.method
     triangle = alone.prepared(line.led_by(side, side) if line.is_book else line).lead
@@ -69,7 +69,7 @@ def fitted(label: str, spec: MethodSpec, line: Line, chosen_for: Collection[str]
 
 def why_values(spec: MethodSpec, line: Line, with_formulas: Collection[type]) -> str:
     """Why the method stands as its values. Nothing, if a spreadsheet can follow it."""
-    side = spec.side if spec.side and line.is_book else "paid"
+    side = spec.side_on(line)
     method: Any = spec.methods[side]
     data = line.sides[side].data
     if type(method) not in with_formulas:
